@@ -17,7 +17,8 @@ from quakefolio.hazard import spectra
 from quakefolio.hazard.curves import Tabulated
 from quakefolio.hazard.lookup import SiteLookup
 from quakefolio.kernels import coefficients, compile, tabulated
-from quakefolio.kernels.grouping import hash_texts, sum_by_group
+from quakefolio.kernels.grouping import sum_by_group
+from quakefolio.kernels.text import hash_texts
 from quakefolio.models.curves import Piecewise
 from quakefolio.risk.closed_form import mafe
 from quakefolio.risk.integrals import Integrator

@@ -30,8 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, and with 2 and a message on bad input."""
     from quakefolio.cli.terminal import reporting, spell_out_the_unprintable
 
-    if arguments is None:  # our own process: collecting among the libraries' objects is a fifth of a small job
-        gc.set_threshold(100_000)
+    is_own_process = arguments is None
+    if is_own_process:  # collecting among the libraries' objects would be a fifth of a small job
+        gc.disable()
         atexit.register(gc.freeze)
         spell_out_the_unprintable()
     words = list(sys.argv[1:] if arguments is None else arguments)
@@ -42,4 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     command, *rest = words
     folder = _FOLDERS.get(command, command)
     with reporting():
-        import_module(f"quakefolio.jobs.{folder}.cli").app(rest, prog_name=f"quakefolio {command}")
+        job = import_module(f"quakefolio.jobs.{folder}.cli")
+        if is_own_process:
+            gc.freeze()
+            gc.set_threshold(100_000)
+            gc.enable()
+        job.app(rest, prog_name=f"quakefolio {command}")

@@ -7,39 +7,46 @@ only the ids of repeated hashes are ever read again.
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from quakefolio.base.errors import listing
 from quakefolio.io.tables.table import Table
-from quakefolio.kernels.grouping import hash_texts
+from quakefolio.kernels.compile import frozen
+from quakefolio.kernels.text import hash_texts
 
+IdSpan = tuple[Any, Any]
+"""A first and a last id: whole numbers, or texts."""
 _RANGE_ROWS = 1_000_000
 _MOST_SUSPECTS = 100
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)  # odd, so no two numbers collide, and consecutive ones scatter evenly
 
 
-def _hashes(assets: Table) -> np.ndarray:
-    ids = assets.fields["id"]
-    if pa.types.is_integer(ids.type):
-        return ids.to_numpy().astype(np.uint64) * _SPREAD
+def id_keys(ids: pa.ChunkedArray) -> np.ndarray:
+    """A 64-bit key for each id, the same whether it is a number or its text."""
     texts = ids.cast(pa.large_string()).combine_chunks()
     _, offsets, data = texts.buffers()
-    bounds = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    return hash_texts(bounds.copy(), np.frombuffer(data, np.uint8).copy()) * _SPREAD
+    starts = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return hash_texts(frozen(starts, np.int64), frozen(np.frombuffer(data, np.uint8), np.uint8))
 
 
-def rising_span(assets: Table) -> tuple[int, int] | None:
-    """The first and the last id, if the ids are whole numbers that rise from each row to the next."""
+def _hashes(assets: Table) -> np.ndarray:
     ids = assets.fields["id"]
-    if not pa.types.is_integer(ids.type) or ids.null_count or not len(ids):
+    return (ids.to_numpy().astype(np.uint64) if pa.types.is_integer(ids.type) else id_keys(ids)) * _SPREAD
+
+
+def rising_span(assets: Table) -> IdSpan | None:
+    """The first and the last id, if the ids rise from each row to the next, as numbers or as texts."""
+    ids = assets.fields["id"]
+    if not (pa.types.is_integer(ids.type) or pa.types.is_string(ids.type)) or ids.null_count or not len(ids):
         return None
-    numbers = ids.to_numpy()
-    return (int(numbers[0]), int(numbers[-1])) if np.all(numbers[1:] > numbers[:-1]) else None
+    return (ids[0].as_py(), ids[-1].as_py()) if pc.all(pc.less(ids[:-1], ids[1:]), min_count=0).as_py() else None
 
 
-def all_rise(spans: Sequence[tuple[int, int] | None]) -> bool:
+def all_rise(spans: Sequence[IdSpan | None]) -> bool:
     """Whether the ids rise through every partition, which rules out duplicates without any hash."""
     known = [span for span in spans if span is not None]
     return len(known) == len(spans) and all(earlier[1] < later[0] for earlier, later in pairwise(known))

@@ -7,21 +7,24 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from quakefolio.io.tables.convert import is_text
+from quakefolio.io.tables.numbers import text_bytes
 from quakefolio.io.tables.spreadsheet.header import GUARDED
 from quakefolio.io.write_xlsx import open_book
 
-_SLICE_ROWS = 8192
+_SLICE_ROWS = 16_384
 
 
 def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -45,25 +48,78 @@ def _spelt(cell: Any) -> str | None:
     return cell.hex() if isinstance(cell, bytes) else None if cell is None else str(cell)
 
 
-def _has_formula(cells: pa.ChunkedArray) -> bool:
-    """A pattern is slow to match, so it is tried only on the few distinct first characters that could start one."""
-    firsts = pc.unique(pc.binary_slice(cells.cast(pa.binary()), 0, 1)).drop_null().to_pylist()
-    if all(first.isalnum() or not first for first in firsts):
-        return False
-    return bool(pc.any(pc.match_substring_regex(cells, f"^{GUARDED}")).as_py())
+@dataclass(frozen=True)
+class _Cells:
+    """A column as it stands in the file: cell i is `lengths[i]` bytes of `data`, from `starts[i]`."""
+
+    data: np.ndarray
+    starts: np.ndarray
+    lengths: np.ndarray
+    is_quoted: np.ndarray
+
+    @classmethod
+    def of(cls, texts: pa.Array, *, quoted: bool = False) -> "_Cells":
+        offsets, data = text_bytes(texts)
+        is_given = texts.is_valid().to_numpy(zero_copy_only=False)
+        return cls(data, offsets[:-1], np.diff(offsets) * is_given, is_given & quoted)
 
 
-def csv_rows(table: pa.Table) -> bytes:
-    """The table's lines, without a header. Text that a spreadsheet would take for a formula gains an apostrophe."""
-    columns = [_plain(cells) for cells in table.columns]
-    for at, cells in enumerate(columns):
-        if cells.type == pa.string() and _has_formula(cells):
-            risky = pc.match_substring_regex(cells, f"^{GUARDED}")
-            columns[at] = pc.if_else(risky, pc.binary_join_element_wise("'", cells, ""), cells)
-    rows = pa.BufferOutputStream()
-    options = pyarrow.csv.WriteOptions(include_header=False, batch_size=_SLICE_ROWS)
-    pyarrow.csv.write_csv(pa.table(columns, table.column_names), rows, options)
-    return rows.getvalue().to_pybytes()
+def _float_cells(column: pa.Array) -> _Cells:
+    """The fewest digits that read back as the same number. orjson finds them four times as fast as pyarrow does."""
+    numbers = column.to_numpy(zero_copy_only=False)
+    data = np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)  # as in [1.0,0.25,null]
+    stops = np.append(np.flatnonzero(data == ord(",")), len(data) - 1)
+    starts = np.append(0, stops[:-1]) + 1
+    lengths = stops - starts
+    lengths -= 2 * ((data[stops - 2] == ord(".")) & (data[stops - 1] == ord("0")))
+    if not np.isfinite(numbers).all():
+        starts[np.isinf(numbers)] = len(data) + (numbers[np.isinf(numbers)] > 0)
+        lengths[np.isnan(numbers)], lengths[numbers == np.inf], lengths[numbers == -np.inf] = 0, len("inf"), len("-inf")
+        data = np.append(data, np.frombuffer(b"-inf", np.uint8))
+    return _Cells(data, starts, lengths, np.zeros(len(numbers), bool))
+
+
+def _text_cells(column: pa.Array) -> _Cells:
+    """Text that a spreadsheet would take for a formula gains an apostrophe."""
+    offsets, data = text_bytes(column)
+    initials = data[offsets[:-1][offsets[:-1] < offsets[1:]]].tobytes()
+    if initials and not initials.isalnum():  # no formula starts with a letter or a digit, and the pattern is slow
+        is_risky = pc.match_substring_regex(column, f"^{GUARDED}")
+        column = pc.if_else(is_risky, pc.binary_join_element_wise("'", column, ""), column)
+    if (data[offsets[0] : offsets[-1]] == ord('"')).any():
+        column = pc.replace_substring(column, '"', '""')
+    return _Cells.of(column, quoted=True)
+
+
+def _cells(column: pa.Array) -> _Cells:
+    if pa.types.is_floating(column.type):
+        return _float_cells(column)
+    return _text_cells(column) if column.type == pa.string() else _Cells.of(column.cast(pa.string()))
+
+
+def _lines(table: pa.Table) -> bytes:
+    from quakefolio.kernels.compile import frozen
+    from quakefolio.kernels.text import append_cells
+
+    columns = [_cells(_plain(column).combine_chunks()) for column in table.columns]
+    line_lengths = np.full(table.num_rows, len(columns))  # the commas and the line's end
+    for cells in columns:
+        line_lengths += cells.lengths + 2 * cells.is_quoted
+    ends = np.cumsum(line_lengths) - line_lengths
+    lines = np.empty(line_lengths.sum(), np.uint8)
+    for cells, separator in zip(columns, b"," * (len(columns) - 1) + b"\n", strict=True):
+        spans = frozen(cells.starts, np.int64), frozen(cells.lengths, np.int64)
+        append_cells(frozen(cells.data, np.uint8), *spans, cells.is_quoted, separator, ends, lines)
+    return lines.tobytes()
+
+
+def _slices(table: pa.Table) -> Iterator[pa.Table]:
+    return (table.slice(start, _SLICE_ROWS) for start in range(0, table.num_rows, _SLICE_ROWS))
+
+
+def csv_lines(table: pa.Table) -> Iterator[bytes]:
+    """The table's lines without a header, some thousands at a time."""
+    return map(_lines, _slices(table))
 
 
 def csv_header(names: list[str]) -> bytes:
@@ -87,9 +143,8 @@ def write_csv(batches: Iterable[pa.Table], path: Path) -> None:
     marked = False
     with path.open("w+b") as file, ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
         for table in batches:
-            slices = (table.slice(start, _SLICE_ROWS) for start in range(0, table.num_rows, _SLICE_ROWS))
             header = [] if file.tell() else [csv_header(table.column_names)]
-            for text in chain(header, pool.map(csv_rows, slices)):
+            for text in chain(header, pool.map(_lines, _slices(table))):
                 if not marked and not text.isascii():
                     _prepend(file, codecs.BOM_UTF8, path.parent)
                     marked = True
@@ -113,7 +168,7 @@ def write_xlsx(sheets: Mapping[str, Iterable[pa.Table]], path: Path) -> None:
             for at, table in enumerate(batches):
                 if at == 0:
                     book.add_sheet(name, table.column_names)
-                for start in range(0, table.num_rows, _SLICE_ROWS):
-                    book.add_rows([_plain(cells).combine_chunks() for cells in table.slice(start, _SLICE_ROWS).columns])
+                for rows in _slices(table):
+                    book.add_rows([_plain(cells).combine_chunks() for cells in rows.columns])
             if book.table != name:
                 book.add_sheet(name, [])

@@ -27,6 +27,7 @@ PYTHON_STEPS = 20_000
 """Steps of an inner loop that Python takes in about the time that loading a cached kernel does."""
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
+_KERNEL_MODULES = [*_HERE.glob("*.py"), *_HERE.glob("*/*.py")]
 
 
 def kernel(function: Function) -> Function:
@@ -157,16 +158,20 @@ def _cache_folder(module: Path) -> Path | None:
 
 def _with_imports(module: Path) -> list[Path]:
     """A module, this one, and the modules of kernels that they import, directly or not."""
-    kernel_modules = list(_HERE.rglob("*.py"))
     sources = {module, Path(__file__)}
     waiting = [module]
     while waiting:
-        imports = re.findall(r"^from [\w.]+ import (?:\([^)]*\)|.*)", waiting.pop().read_text("utf-8"), re.MULTILINE)
-        words = set(re.findall(r"\w+", " ".join(imports)))
-        imported = {path for path in kernel_modules if path.stem in words} - sources
+        imported = _imported_kernels(waiting.pop()) - sources
         sources |= imported
         waiting += imported
     return sorted(sources)
+
+
+@cache
+def _imported_kernels(module: Path) -> frozenset[Path]:
+    imports = re.findall(r"^from [\w.]+ import (?:\([^)]*\)|.*)", module.read_text("utf-8"), re.MULTILINE)
+    words = set(re.findall(r"\w+", " ".join(imports)))
+    return frozenset(path for path in _KERNEL_MODULES if path.stem in words)
 
 
 def _places() -> Iterator[Path]:

@@ -42,7 +42,7 @@ class _SurveyRequest:
 @dataclass(frozen=True)
 class _SurveyedPart:
     counts: dict[AssetKey, KeyCount]
-    id_span: tuple[int, int] | None
+    id_span: duplicates.IdSpan | None
     """Its first and last id, if they rise. Otherwise it has saved their hashes."""
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Protocol, TypedDict
 
@@ -17,7 +18,7 @@ from quakefolio.base.renaming import kept_names
 from quakefolio.exposure.locating.boundaries import Areas
 from quakefolio.exposure.rows import Readable
 from quakefolio.io.tables.table import Table
-from quakefolio.io.write_csv import csv_header, csv_rows
+from quakefolio.io.write_csv import csv_header, csv_lines
 from quakefolio.results.exports import flat
 from quakefolio.results.geoparquet import ASSETS, BOUNDARY, GEOMETRY, open_writer
 from quakefolio.results.sums import Grouping, add_sums, sum_scores
@@ -175,14 +176,15 @@ class _PartitionFiles(ExitStack):
             self._write_csv(stem, flat(table))
 
     def _write_csv(self, stem: str, table: pa.Table) -> None:
-        pieces = [csv_rows(table)]
+        pieces = csv_lines(table)
         if stem not in self._csv:
             self._csv[stem] = self.enter_context(self.new_path(self._job.csv_path(stem, self._index)).open("wb"))
             if self._index == 0:
-                pieces.insert(0, csv_header(table.column_names))
-        self._csv[stem].writelines(pieces)
-        if not all(piece.isascii() for piece in pieces):
-            self.non_ascii.add(stem)
+                pieces = chain([csv_header(table.column_names)], pieces)
+        for piece in pieces:
+            self._csv[stem].write(piece)
+            if not piece.isascii():
+                self.non_ascii.add(stem)
 
     def keep(self, stem: str, table: pa.Table) -> None:
         path = self.new_path(self._job.work / stem / f"{self._index:06d}-{len(self.paths):06d}.arrow")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from quakefolio.jobs.events.losses import sampled
-from quakefolio.kernels.event_draws import correlate, rekeyed, uniforms
+from quakefolio.kernels.events.draws import correlate, rekeyed, uniforms
 from support.event_sets import IM, SITES, fields, portfolio, vulnerability_file
 
 INSURED = portfolio(deductible=3e4, limit=2e5)

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from quakefolio.base import notes
+from quakefolio.exposure.duplicate_ids import id_keys
 from quakefolio.io.tables.table import Table
-from quakefolio.jobs.events.losses.draws import keys_of
 from quakefolio.jobs.events.losses.insured import add_insured
 from quakefolio.jobs.events.losses.means import Annual, LibraryCurves, MeanLosses
 from quakefolio.jobs.events.losses.stock import Cohort, Stock, place_assets
@@ -48,7 +48,7 @@ class SampledAssets:
         return cls(keys[order], {quantity: means[order] for quantity, means in annual.items()})
 
     def of_assets(self, assets: Table) -> Annual:
-        rows = np.searchsorted(self.keys, keys_of(assets.fields["id"]))
+        rows = np.searchsorted(self.keys, id_keys(assets.fields["id"]))
         return {quantity: means[rows] for quantity, means in self.annual.items()}
 
 

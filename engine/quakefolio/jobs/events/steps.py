@@ -14,12 +14,13 @@ from quakefolio.base import notes
 from quakefolio.base.errors import InputError
 from quakefolio.base.formatting import percent
 from quakefolio.base.summary import Summary
+from quakefolio.exposure.duplicate_ids import id_keys
 from quakefolio.io.tables.table import Table
 from quakefolio.io.write_csv import write_csv
 from quakefolio.jobs.events.curves.ord import write_ord
 from quakefolio.jobs.events.curves.tables import CurveWriter, GroupLosses, chosen_periods
 from quakefolio.jobs.events.fields.rows import coordinates
-from quakefolio.jobs.events.losses.draws import Sampler, keys_of
+from quakefolio.jobs.events.losses.draws import Sampler
 from quakefolio.jobs.events.losses.means import LibraryCurves
 from quakefolio.jobs.events.losses.sampled import SampledLosses, Sampling, sample_losses
 from quakefolio.jobs.events.losses.stock import place_assets
@@ -72,7 +73,7 @@ class EventSteps:
             curves = LibraryCurves.of(plan, any_start=may_start_damaged(self.inputs.portfolio.fields))
             return replace(self.scorer, labels=labels, losses=curves)
         assets = self.whole.assets
-        sheet, keys = ResultColumns(assets, plan.columns), keys_of(assets.fields["id"])
+        sheet, keys = ResultColumns(assets, plan.columns), id_keys(assets.fields["id"])
         stock = place_assets(plan, sheet, self.whole.values)
         groups = AssetGroups.of(labels.of(assets, sheet.table([])), len(assets))
         sampler = Sampler(plan, stock, groups, keys, job.draws, job.correlation, job.seed)

@@ -17,7 +17,7 @@ from quakefolio.base.errors import InputError
 from quakefolio.hazard.measures import is_acceleration
 from quakefolio.jobs.events.fields.rows import FieldPart, plain_ids
 from quakefolio.kernels.compile import frozen
-from quakefolio.kernels.event_fields import order_by_key
+from quakefolio.kernels.events.fields import order_by_key
 from quakefolio.pipeline.workers import Workers
 
 BLOCK_ROWS = 2**19

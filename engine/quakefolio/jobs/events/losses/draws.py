@@ -5,29 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
+from quakefolio.exposure.duplicate_ids import id_keys
 from quakefolio.jobs.events.fields.store import FieldBlock
 from quakefolio.jobs.events.losses.spread import ratio_bands
 from quakefolio.jobs.events.losses.stock import Cohort, Effect, RowShaking, Stock, at
 from quakefolio.jobs.events.losses.sums import AssetGroups
 from quakefolio.jobs.events.plan import EventsPlan, Quantity
 from quakefolio.kernels.compile import frozen
-from quakefolio.kernels.event_draws import add_ratio_draws, add_state_draws, correlate, list_hits, rekeyed, uniforms
-from quakefolio.kernels.event_fields import order_by_key
-from quakefolio.kernels.grouping import hash_texts
+from quakefolio.kernels.events.draws import add_ratio_draws, add_state_draws, correlate, list_hits, rekeyed, uniforms
+from quakefolio.kernels.events.fields import order_by_key
 
 _SHARED, _WHICH_BUILDING = np.uint64(1), np.uint64(2)
 """Salts for an event's own stream of draws, and for the stream that chooses among an asset's alternatives."""
 _ANOTHER_BUILDING = 2.0
-
-
-def keys_of(ids: pa.ChunkedArray) -> np.ndarray:
-    """A 64-bit key for each id, the same whether it is a number or its text."""
-    texts = ids.cast(pa.large_string()).combine_chunks()
-    _, offsets, data = texts.buffers()
-    starts = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    return hash_texts(frozen(starts, np.int64), frozen(np.frombuffer(data, np.uint8), np.uint8))
 
 
 @dataclass(frozen=True)
@@ -87,7 +78,7 @@ class Sampler:
 
     @cached_property
     def _keys(self) -> tuple[np.ndarray, np.ndarray]:
-        event_keys = rekeyed(keys_of(self.plan.events.table["event_id"]), np.uint64(self.seed))
+        event_keys = rekeyed(id_keys(self.plan.events.table["event_id"]), np.uint64(self.seed))
         return event_keys, rekeyed(self.asset_keys, np.uint64(2**63))
 
     def count_hits(self, fields: FieldBlock) -> np.ndarray:

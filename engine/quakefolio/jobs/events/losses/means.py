@@ -18,7 +18,7 @@ from quakefolio.jobs.events.losses.sums import AssetGroups, EventSums
 from quakefolio.jobs.events.losses.tabulation import CurveTable, Tabulable, tabulate
 from quakefolio.jobs.events.plan import EventsPlan, Quantity
 from quakefolio.kernels.compile import frozen
-from quakefolio.kernels.event_means import site_losses
+from quakefolio.kernels.events.means import site_losses
 from quakefolio.models.curves import Parameter, Piecewise
 from quakefolio.models.evaluate import Intensity
 from quakefolio.risk.rates import UNDAMAGED

@@ -17,7 +17,7 @@ from quakefolio.jobs.events.losses.draws import Sampler
 from quakefolio.jobs.events.losses.means import Annual
 from quakefolio.jobs.events.losses.sums import EventSums
 from quakefolio.jobs.events.plan import Quantity
-from quakefolio.kernels.event_draws import add_draws
+from quakefolio.kernels.events.draws import add_draws
 from quakefolio.pipeline.workers import Workers
 from quakefolio.risk.terms.ledger import Contracts, Ledger
 from quakefolio.risk.terms.steps import insurable

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quakefolio.kernels.compile import frozen
-from quakefolio.kernels.event_means import GUIDE_SHIFT
+from quakefolio.kernels.events.means import GUIDE_SHIFT
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-13
 _OCTAVES = 2.0 ** np.arange(-20, 21)
@@ -61,7 +61,7 @@ class Tabulable:
 
 @dataclass(frozen=True)
 class CurveTable:
-    """Curves on one measure and one set of knots, as `kernels.event_means.site_losses` takes them."""
+    """Curves on one measure and one set of knots, as `kernels.events.means.site_losses` takes them."""
 
     measure: str
     knots: np.ndarray
@@ -78,7 +78,7 @@ class CurveTable:
 
 
 def searchable(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Knots that begin at 0, and their guide, as `kernels.event_means.interval_of` takes them."""
+    """Knots that begin at 0, and their guide, as `kernels.events.means.interval_of` takes them."""
     first, last = knots[[1, -1]].view(np.int64) >> GUIDE_SHIFT
     smallest = (np.arange(first, last + 1) << GUIDE_SHIFT).view(np.float64)
     guide = np.append(0, np.searchsorted(knots, smallest[1:], "right") - 1)

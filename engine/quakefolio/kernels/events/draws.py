@@ -6,7 +6,7 @@ A hit is one asset in one event that shakes it. A draw u is uniform on (0, 1), a
 import numpy as np
 
 from quakefolio.kernels.compile import inline, kernel
-from quakefolio.kernels.event_means import interval_of
+from quakefolio.kernels.events.means import interval_of
 from quakefolio.kernels.simd import for_each, polynomial
 from quakefolio.kernels.special import exp, scaled_tail, unchecked_log
 

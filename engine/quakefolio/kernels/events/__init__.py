@@ -1,0 +1,1 @@
+"""The kernels of event sets: their fields, mean losses and random draws."""
