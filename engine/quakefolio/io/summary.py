@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import platform
 import sys
 import uuid
@@ -10,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
+
+import orjson
 
 from quakefolio.base import notes
 from quakefolio.base.errors import InputError
@@ -71,17 +72,19 @@ def method_has_changed(summary: Summary) -> bool:
 
 
 def write_summary(path: Path, summary: Summary) -> None:
-    path.write_text(json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    """JSON has no NaN: an unknown number is null."""
+    layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_NON_STR_KEYS
+    options = {  # a user may write a limit with more digits than orjson's integers have
+        key: orjson.Fragment(str(value)) if type(value) is int else value for key, value in summary["options"].items()
+    }
+    path.write_bytes(orjson.dumps({**summary, "options": options}, _plain, layout))
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no NaN: an unknown number is null."""
+    """Python's own type for a mapping, a named tuple or a NumPy number."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return dict(value)
+    return list(value) if isinstance(value, tuple) else value.item()
 
 
 def our_summary(folder: Path) -> Summary | None:

@@ -1,4 +1,4 @@
-"""What numba cannot say by itself: a fused multiply-add, and a loop that keeps several vectors in flight.
+"""What numba cannot say by itself: a fused multiply-add, a loop that keeps several vectors in flight, and a prefetch.
 
 Each is a Python function, which runs when the JIT is off, and the LLVM code that replaces it in kernels.
 """
@@ -6,6 +6,7 @@ Each is a Python function, which runs when the JIT is off, and the LLVM code tha
 from collections.abc import Callable
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
@@ -85,3 +86,22 @@ def for_each(body: Callable[..., Any], count: int, arguments: tuple[Any, ...]) -
     for i in range(count):
         flags |= body(i, *arguments)
     return flags
+
+
+def _prefetch(typing: Any, table: Any, row: Any, column: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(table)(context, builder, values[0])
+        entry = cgutils.get_item_pointer(context, builder, table, array, values[1:])
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        to_read, into_every_cache, as_data = int32(0), int32(3), int32(1)
+        builder.call(function, [builder.bitcast(entry, cgutils.voidptr_t), to_read, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+    return types.void(table, types.int64, types.int64), generate
+
+
+@_compiled_as(_prefetch)
+def prefetch(table: np.ndarray, row: int, column: int) -> None:
+    """Start to bring table[row, column] into the cache, without waiting for it. It changes no result."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from quakefolio.kernels.coefficients import LEAST_BETA
 from quakefolio.kernels.compile import inline, kernel, kernel_when_large
-from quakefolio.kernels.simd import fma, for_each
+from quakefolio.kernels.simd import fma, for_each, prefetch
 from quakefolio.kernels.special import exp, exprel, log, mean_of_exponential, normal_mass
 
 POINT = np.dtype([("x", np.float64), ("y", np.float64), ("slope", np.float64), ("curvature", np.float64)])
@@ -19,6 +19,7 @@ FAR = 1e6
 """An x beyond every curve."""
 BLOCK = 32
 """Elements whose paths fit in the first-level cache."""
+_AHEAD = 8
 _ONE = np.uint64(1)  # unsigned indices skip numba's test for negative ones
 
 
@@ -96,6 +97,7 @@ def lognormal(
         length = BLOCK if start + BLOCK < len(sites) else len(sites) - start
         n = 0
         for i in range(length):
+            _fetch_ahead(points, sites, start + i + _AHEAD)
             site = sites[start + i]
             count = counts[site]
             passed = 0
@@ -151,6 +153,14 @@ def lognormal(
             outside[start + i] = _sum(piece, n, enters) + _sum(piece, leaves, end - 1)
             rate[start + i] = _sum(piece, enters, leaves) + outside[start + i]
             n = end
+
+
+@inline
+def _fetch_ahead(points: np.ndarray, sites: np.ndarray, element: int) -> None:
+    """Waiting for a site's points to come from memory would take longer than integrating on them."""
+    if element < len(sites):
+        for point in range(0, points.shape[1], 2):  # two fill a line of the cache
+            prefetch(points, sites[element], point)
 
 
 @inline

@@ -1,5 +1,6 @@
 """The look that every figure, raster and page shares."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -79,11 +80,14 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 def save_pixels(pixels: np.ndarray, path: Path) -> None:
     """Write the (row, column, RGBA) pixels of a drawn figure as a PNG, with most of their white margin cut off."""
-    from matplotlib.image import imsave
+    from PIL import Image, PngImagePlugin
 
     inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
     rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
     margin = int(0.15 * DPI)
     kept = pixels[max(rows[0] - margin, 0) : rows[-1] + margin, max(columns[0] - margin, 0) : columns[-1] + margin]
-    with whole_file(path) as scratch:
-        imsave(scratch, kept, format="png", dpi=DPI, metadata={"Software": MARK}, pil_kwargs={"compress_level": 1})
+    mark = PngImagePlugin.PngInfo()
+    mark.add_text("Software", MARK)
+    opaque = Image.fromarray(kept).convert("RGB")
+    with whole_file(path) as scratch:  # a map is runs of equal pixels, which zlib has a quick way for
+        opaque.save(scratch, "png", dpi=(DPI, DPI), pnginfo=mark, compress_level=1, compress_type=zlib.Z_RLE)

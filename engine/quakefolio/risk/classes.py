@@ -46,9 +46,8 @@ class Scales(Options):
 
     def classify(self, scale: str, values: np.ndarray) -> np.ndarray:
         """Indices into CLASSES, and NO_CLASS for NaN."""
-        codes = np.zeros(np.shape(values), np.int8)
-        for bound in getattr(self, scale):
-            codes += values > bound
+        is_above = np.less.outer(getattr(self, scale), values)
+        codes = np.asarray(is_above.view(np.int8).sum(axis=0, dtype=np.int8))
         codes[np.isnan(values)] = NO_CLASS
         return codes
 

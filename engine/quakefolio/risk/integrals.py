@@ -45,7 +45,7 @@ class Integrator:
         """λ of `curve` at each of `sites`. A parameter that is an array has one entry for each."""
         sites = self._checked(sites)
         if isinstance(curve, Lognormal):
-            rate, outside = self._hazard.lognormal(_branches(curve, len(sites)), sites)
+            rate, outside = self._hazard.lognormal(_branches(curve), sites)
         else:
             means = self._means_at(curve.levels, sites)
             rows, steps = frozen(means.row[sites], np.int64), frozen(np.diff(curve.values, prepend=0.0))
@@ -136,27 +136,20 @@ class _Means:
 class _Branch:
     """A lognormal that holds for start ≤ ln s < end."""
 
-    median: np.ndarray
-    beta: np.ndarray
+    median: Parameter
+    beta: Parameter
     start: float
     end: float
 
 
-def _spans(curve: Lognormal) -> list[tuple[Parameter, Parameter, float, float]]:
+def _branches(curve: Lognormal) -> list[_Branch]:
     floor = float(np.log(curve.floor)) if curve.floor > 0 else -np.inf
     limit = float(np.log(curve.s_lim)) if curve.s_lim > 0 else -np.inf
-    spans = [
-        (curve.median, curve.beta, floor, limit),
-        (curve.median_upper, curve.beta_upper, max(floor, limit), np.inf),
+    branches = [
+        _Branch(curve.median, curve.beta, floor, limit),
+        _Branch(curve.median_upper, curve.beta_upper, max(floor, limit), np.inf),
     ]
-    return [span for span in spans if span[2] < span[3]]
-
-
-def _branches(curve: Lognormal, size: int) -> list[_Branch]:
-    return [
-        _Branch(_per_element(median, size), _per_element(beta, size), start, end)
-        for median, beta, start, end in _spans(curve)
-    ]
+    return [branch for branch in branches if branch.start < branch.end]
 
 
 def _per_element(parameter: Parameter, size: int) -> np.ndarray:
@@ -178,9 +171,9 @@ def onset(curve: Curve) -> Parameter:
         around = slice(max(above - 1, 0), above + 1)
         return _ln(np.interp(low, curve.values[around], curve.levels[around]))
     lowest: Parameter = np.inf
-    for median, beta, start, end in reversed(_spans(curve)):
-        x = np.maximum(_ln(median) + _LOW_Z * beta, start)
-        lowest = np.where(x < end, x, lowest)
+    for branch in reversed(_branches(curve)):
+        x = np.maximum(_ln(branch.median) + _LOW_Z * branch.beta, branch.start)
+        lowest = np.where(x < branch.end, x, lowest)
     return lowest
 
 
@@ -196,10 +189,11 @@ class _OnCoefficients:
     def lognormal(self, branches: list[_Branch], sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         k, rate = self._at(sites), np.zeros(len(sites))
         for branch in branches:
+            parameters = _per_element(branch.median, len(sites)), _per_element(branch.beta, len(sites))
             if branch.start == -np.inf and branch.end == np.inf:
-                coefficients.second_order(*k, branch.median, branch.beta, rate)
+                coefficients.second_order(*k, *parameters, rate)
             else:
-                coefficients.add_branch(*k, branch.median, branch.beta, branch.start, branch.end, rate)
+                coefficients.add_branch(*k, *parameters, branch.start, branch.end, rate)
         rate[k[0] == 0] = 0  # no shaking, whatever k1 and k2 are
         return rate, np.zeros(len(sites))
 
@@ -219,17 +213,17 @@ class _OnTable:
     def __init__(self, curves: Tabulated) -> None:
         points, count, first, last = (frozen(array, array.dtype) for array in curves.arrays)
         self._arrays = points, count, first, last
-        self._width = curves.points.shape[1]
-        self._curved = bool(np.any(curves.points["curvature"] < 0))
+        is_curved = bool(np.any(curves.points["curvature"] < 0))
+        self._path = tabulated.new_path(curves.points.shape[1], 2, is_curved)
 
     def lognormal(self, branches: list[_Branch], sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        median = np.concatenate([part.median for part in branches])
-        beta = np.concatenate([part.beta for part in branches])
+        median, beta = np.empty((2, len(branches), len(sites)))
+        for index, branch in enumerate(branches):
+            median[index], beta[index] = branch.median, branch.beta
         edges = np.array([*(max(part.start, -tabulated.FAR) for part in branches), tabulated.FAR])
-        path = tabulated.new_path(self._width, len(branches), self._curved)
         marks = np.empty((tabulated.BLOCK, 3), np.int64)
         rate, outside = np.empty(len(sites)), np.empty(len(sites))
-        arguments = (*self._arrays, sites, median, beta, edges, *path, marks, rate, outside)
+        arguments = (*self._arrays, sites, median.ravel(), beta.ravel(), edges, *self._path, marks, rate, outside)
         tabulated.lognormal(*arguments)
         return rate, outside
 

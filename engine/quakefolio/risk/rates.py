@@ -15,6 +15,7 @@ from quakefolio.risk.sites import LocalHazard
 UNDAMAGED = -1
 CROSSING_RATIO = 1 + 1e-9
 """A more severe state must have a rate this many times as high before its curve counts as crossing."""
+_LEAST_FLOAT = np.finfo(float).smallest_subnormal
 
 
 class HazardAt(Protocol):
@@ -58,17 +59,15 @@ def rate_model(model: Model, hazard: HazardAt, start: int = UNDAMAGED, *, recurs
 
     rates = np.empty((len(curves_ahead), size))
     outside = np.empty((len(curves_ahead), size))
-    extrapolated = np.zeros(size)
-    flags = np.zeros(size, FlagBits)
+    below_peak = np.zeros(size, bool)
     direction = np.zeros(size, np.int8)
     for state, curves in enumerate(curves_ahead):
         governing, direction = _governing(curves, hazard)
-        rates[state] = governing.rate
-        share = np.divide(governing.outside, governing.rate, out=np.zeros(size), where=governing.rate > 0)
-        np.minimum(share, 1, out=outside[state])
-        np.maximum(extrapolated, outside[state], out=extrapolated)
-        flags |= flag_where(governing.below_peak, Flag.below_peak)
-    flags |= flag_extrapolated(extrapolated)
+        rates[state], outside[state] = governing.rate, governing.outside
+        below_peak |= governing.below_peak
+    outside /= np.maximum(rates, _LEAST_FLOAT)  # from rates to shares, of which a rate of 0 has none
+    extrapolated = np.minimum(outside, 1, out=outside).max(axis=0, initial=0)
+    flags = flag_where(below_peak, Flag.below_peak) | flag_extrapolated(extrapolated)
     for state in range(len(curves_ahead) - 2, -1, -1):
         if (is_raised := rates[state + 1] > rates[state]).any():
             flags |= flag_where(rates[state + 1] > rates[state] * CROSSING_RATIO, Flag.crossing)

@@ -164,6 +164,8 @@ class LocalHazard:
     rows: np.ndarray
     _own: dict[tuple[int, int], tuple[Integrator, object]] = field(default_factory=dict)
     """The curves on the assets' own periods, which all the states of a direction share."""
+    _around: dict[Measure, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    """The (neighbour, asset) weights and nodes, which all the curves of a measure share."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -172,8 +174,9 @@ class LocalHazard:
         """Per neighbouring site: its weights, and an integrator with the indices of these assets in it."""
         measure = Measure.of(curve)
         nodes = self.sites.nodes(measure)
-        for index, weight in enumerate(nodes.found.weights[self.rows].T):
-            at = nodes.of_asset[self.rows, index]
+        if measure not in self._around:
+            self._around[measure] = nodes.found.weights[self.rows].T, nodes.of_asset[self.rows].T.copy()
+        for index, (weight, at) in enumerate(zip(*self._around[measure], strict=True)):
             if isinstance(curve, Lognormal) and (periods := curve.periods) is not None:
                 if (key := (id(periods), index)) not in self._own:  # kept below, so that no other takes its id
                     self._own[key] = self.sites.integrator_at(measure, nodes.site[at], self.rows, periods), periods

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -155,6 +155,9 @@ class _Sheet:
         self._beside = Bbox(DPI * np.array([[right + 0.1, _BELOW - 0.25], [width, top + 0.05]]))
         self._below = Bbox(DPI * np.array([[0, 0], [width, _BELOW - 0.25]]))
         self._stamps: dict[str, Any] = {}
+        self._subject: tuple = ()
+        """All that the last picture showed, but for its title."""
+        self._untitled = self._blank
 
     def draw(
         self,
@@ -166,6 +169,19 @@ class _Sheet:
         caption: str,
     ) -> np.ndarray:
         """The picture's (row, column, RGBA) pixels."""
+        subject = replace(picture, title=""), list(headings), edges, caption, [band.tobytes() for band in bands]
+        if subject == self._subject:  # twin layers differ only in their titles
+            self._canvas.restore_region(self._untitled)
+        else:
+            self._draw_untitled(picture, headings, bands, edges, caption)
+            self._subject, self._untitled = subject, self._canvas.copy_from_bbox(self._canvas.figure.bbox)
+        self._title.set_text(title)
+        self._canvas.figure.draw_artist(self._title)
+        return np.array(self._canvas.buffer_rgba())
+
+    def _draw_untitled(
+        self, picture: Picture, headings: Sequence[str], bands: Sequence[np.ndarray], edges: Extent, caption: str
+    ) -> None:
         self._canvas.restore_region(self._blank)
         shown = [panel.at_pixels(values, edges) for panel, values in zip(self._maps, bands, strict=True)]
         if picture.class_labels:
@@ -174,11 +190,8 @@ class _Sheet:
             colours_of = self._draw_bar(picture, np.concatenate([values.ravel() for values in shown]))
         for panel, heading, values in zip(self._maps, headings, shown, strict=True):
             panel.draw(self._canvas.get_renderer(), colours_of(values), heading if len(self._maps) > 1 else "")
-        self._title.set_text(title)
-        self._canvas.figure.draw_artist(self._title)
         self._caption.set_text(textwrap.fill(caption, 110, max_lines=4))
         self._stamp(caption, self._below, lambda: self._caption)
-        return np.array(self._canvas.buffer_rgba())
 
     def close(self) -> None:
         """Free the pixels now. A figure refers to itself, and so is freed late."""

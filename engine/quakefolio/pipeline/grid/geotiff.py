@@ -16,8 +16,8 @@ from quakefolio.pipeline.grid.sites import Window, windows
 from quakefolio.pipeline.grid.store import CubeStore
 from quakefolio.plotting.style import CLASS_COLOURS
 
-GDAL = {"GDAL_CACHEMAX": 48 * 2**20, "GDAL_PAM_ENABLED": "NO"}
-"""GDAL's own cache would take a twentieth of the machine's memory."""
+GDAL = {"GDAL_CACHEMAX": 48 * 2**20, "GDAL_PAM_ENABLED": "NO", "COG_TMP_COMPRESSION": "NONE"}
+"""GDAL's own cache would take a twentieth of the machine's memory, and it would compress overviews twice."""
 _COG: dict[str, Any] = {
     "compress": "deflate",
     "level": 1,

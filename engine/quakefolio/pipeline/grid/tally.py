@@ -24,8 +24,8 @@ class Tally:
         for variable in layer.variables:
             array = values[variable.name]
             if variable.counted_as:
-                counts = {name: np.count_nonzero(array == code) for code, name in enumerate(variable.codes, 1)}
-                tally.counts[variable.name] = Counter(counts)
+                _, *counts = np.bincount(array.ravel(), minlength=1 + len(variable.codes)).tolist()
+                tally.counts[variable.name] = Counter(dict(zip(variable.codes, counts, strict=True)))
             elif variable.is_number:
                 tally.ranges[variable.name] = _range(np.atleast_2d(array))
         return tally
