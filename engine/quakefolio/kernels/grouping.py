@@ -25,3 +25,10 @@ def sum_by_group(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarr
         if not known[g]:
             total[g] = np.nan
     return total
+
+
+@kernel_when_large(lambda group, values, total: len(values))
+def add_by_group(group: np.ndarray, values: np.ndarray, total: np.ndarray) -> None:
+    """total[g] += Σ values[group = g], in the values' unit. No group may be negative."""
+    for i in range(len(values)):
+        total[np.uint64(group[i])] += values[i]

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from quakefolio.base.errors import InputError
 from quakefolio.io.tables.table import Table, counted_from
 from quakefolio.jobs.report.portfolio.columns import WORST, PageColumns
+from quakefolio.jobs.report.portfolio.working_sums import Additions, WorkingSums
 from quakefolio.results import sums
 from quakefolio.results.geoparquet import GEOMETRY, locations, read_batches
 from quakefolio.results.map_cells import Grid
@@ -40,6 +41,7 @@ class AssetBatch:
 
     def __init__(self, table: pa.Table, columns: PageColumns) -> None:
         self.table, self._columns = table, columns
+        self._ones = np.ones(len(table))
         self.lon, self.lat = locations(table)
         self.status = self._codes("status", list(Status.__members__))
         self.classes = self._codes("risk_class", CLASSES) if columns.class_count else None
@@ -61,7 +63,7 @@ class AssetBatch:
         columns = self._columns
         numbers = {name: self._floats(name) for name in (*columns.added, *columns.ratios, *columns.mapped)}
         numbers |= {name: self._floats(name) for name in columns.at_periods}
-        numbers["count"] = _or(self._floats(columns.count), 1) if columns.count else np.ones(len(self.table))
+        numbers["count"] = _or(self._floats(columns.count), 1) if columns.count else self._ones
         numbers["value"] = self._whole_value()
         numbers["occupants"] = self._floats(columns.occupants)
         if WORST in columns.severe:  # rates never rise with the state
@@ -88,20 +90,20 @@ class AssetBatch:
         return np.divide(numbers[total], numbers[ratio], out=covered, where=numbers[ratio] > _TINY)
 
     @cached_property
-    def _totals(self) -> dict[str, np.ndarray | None]:
-        """What groups add up, with 0 for an unknown number. None stands for 1 per asset."""
+    def _totals(self) -> dict[str, np.ndarray]:
+        """What groups add up, with 0 for an unknown number."""
         columns, numbers = self._columns, self.numbers
         added = {name: numbers[name] for name in ("count", "value", "occupants", *columns.added)}
         added["modelled_value"] = self._covered(columns.loss, columns.ratio, "value")
         if "insured_eal" in added:
             added["value_without_insured_loss"] = added["modelled_value"] * np.isnan(added["insured_eal"])
         added["modelled_occupants"] = self._covered("fatalities", "individual_risk", "occupants")
-        amounts: dict[str, np.ndarray | None] = {}
+        amounts = {"assets": self._ones}
         for name, values in added.items():
             unknown = np.isnan(values)
             amounts[name] = np.where(unknown, 0, values) if unknown.any() else values
-            amounts[KNOWN + name] = ~unknown if unknown.any() else None
-        amounts["assets_ok"] = self.status == Status.ok if self.status.any() else None
+            amounts[KNOWN + name] = ~unknown if unknown.any() else self._ones
+        amounts["assets_ok"] = self.status == Status.ok if self.status.any() else self._ones
         return amounts
 
     @cached_property
@@ -123,19 +125,11 @@ class AssetBatch:
         totals = {columns.ratio: columns.loss, "rate_per_mille": "insured_eal", "individual_risk": "fatalities"}
         return [name for name in columns.ratios if totals.get(name) not in columns.added]
 
-    def summed(self, codes: np.ndarray, labels: pd.Index, *, in_full: bool) -> pd.DataFrame:
-        """Each label's totals and, `in_full`, the parts of its means and its assets and buildings in each class."""
-        size, codes = len(labels), codes.astype(np.intp, copy=False)
-        amounts = {"assets": None, **self._totals, **(self._means if in_full else {})}
-        arrays = {id(values): values for values in amounts.values()}  # many amounts are one array, which is added once
-        added = {key: np.bincount(codes, values, size) for key, values in arrays.items()}
-        totals = {name: added[id(values)] for name, values in amounts.items()}
-        if in_full and self.classes is not None:
-            in_class = (self.classes.astype(np.intp) + 1) * size + codes
-            for prefix, weights in (("assets", None), ("count", self.numbers["count"])):
-                counts = np.bincount(in_class, weights, (1 + len(CLASSES)) * size).reshape(-1, size)[1:]
-                totals |= {f"{prefix}_class_{name}": row for name, row in zip(CLASSES, counts, strict=True)}
-        return pd.DataFrame(totals, labels, copy=False)
+    def additions(self, codes: np.ndarray, labels: pd.Index, *, in_full: bool) -> Additions:
+        """What the assets add to their labels' totals and, `in_full`, to the parts of the means and to the classes."""
+        if not in_full:
+            return Additions(codes, labels, self._totals)
+        return Additions(codes, labels, self._totals | self._means, self.classes)
 
     def rows(self, rows: np.ndarray, texts: Mapping[str, str]) -> pd.DataFrame:
         """Some of the assets, with their numbers and the columns that `texts` names."""
@@ -198,22 +192,17 @@ class AssetScan:
         They are all the assets of a small portfolio. Otherwise they are the first by each of `ranked_by`, the first
         without a result, and those that are `wanted`.
         """
-        groups: dict[str, pd.DataFrame] = {}
-        too_many: set[str] = set()
+        groups = {name: WorkingSums() for name in self.groupings}
         assets = []
-        for totals, some in self._scanned_batches(results):
+        for additions, some in self._scanned_batches(results):
             assets.append(some)
-            for name in totals.keys() - too_many:
-                groups[name] = _added(groups[name], totals[name]) if name in groups else totals[name]
-                if len(groups[name]) > MOST_LABELS:
-                    too_many.add(name)
-                    del groups[name]
-        return {name: frame[frame["assets"] > 0] for name, frame in groups.items()}, pd.concat(
-            assets, ignore_index=True
-        )
+            for name, group in groups.items():
+                group.add(additions[name])
+            groups = {name: group for name, group in groups.items() if len(group.labels) <= MOST_LABELS}
+        return {name: group.frame() for name, group in groups.items()}, pd.concat(assets, ignore_index=True)
 
-    def _scanned_batches(self, results: Results) -> Iterator[tuple[dict[str, pd.DataFrame], pd.DataFrame]]:
-        """In order. One batch is read while another is added up."""
+    def _scanned_batches(self, results: Results) -> Iterator[tuple[dict[str, Additions], pd.DataFrame]]:
+        """In order. One batch is made ready while another is read and added up."""
         columns = self.columns
         names = [GEOMETRY, columns.count, columns.occupants, *self.texts.values(), *columns.values.values()]
         names += [*columns.added, *columns.ratios, *columns.mapped, *columns.at_periods]
@@ -227,10 +216,10 @@ class AssetScan:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
 
-    def _scanned(self, table: pa.Table) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    def _scanned(self, table: pa.Table) -> tuple[dict[str, Additions], pd.DataFrame]:
         batch = AssetBatch(table, self.columns)
         totals = {
-            name: batch.summed(*labeller(batch), in_full=labeller not in (by_status, by_class))
+            name: batch.additions(*labeller(batch), in_full=labeller not in (by_status, by_class))
             for name, labeller in self.groupings.items()
         }
         if self.columns.totals["assets"] <= MOST_POINTS:
@@ -242,16 +231,14 @@ class AssetScan:
         return totals, batch.rows(np.unique(np.concatenate(kept)), self.texts)
 
 
-def _added(total: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
-    if total.index.equals(more.index):
-        added = {name: total[name].to_numpy() + more[name].to_numpy() for name in total}
-        return pd.DataFrame(added, total.index, copy=False)
-    return pd.concat([total, more]).groupby(level=0, sort=False, dropna=False).sum()
+def _least_ranked(values: np.ndarray) -> float:
+    return np.partition(values, -RANKED)[-RANKED] if len(values) >= RANKED else -np.inf
 
 
 def highest(values: np.ndarray) -> np.ndarray:
     """The rows of the highest values that are known, RANKED at most. Ties go to the earlier row."""
     values = _or(values, -np.inf)
-    least = np.partition(values, -RANKED)[-RANKED] if len(values) > RANKED else -np.inf
+    contenders = values[values >= _least_ranked(values[::32])]  # a sample rules out most, and quickly
+    least = _least_ranked(contenders)
     ties = np.flatnonzero(values == least) if least > -np.inf else np.array([], int)
     return np.concatenate([np.flatnonzero(values > least), ties])[:RANKED]
