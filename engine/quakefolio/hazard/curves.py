@@ -33,6 +33,10 @@ class Coefficients:
         with np.errstate(all="ignore"):
             return np.where((self.k0 > 0) & (self.k2 > 0), -self.k1 / (2 * self.k2), -np.inf)
 
+    @cached_property
+    def highest_peak(self) -> float:
+        return float(np.fmax.reduce(self.peak, initial=-np.inf))
+
     def amplified(self, factor: np.ndarray) -> "Coefficients":
         """The hazard of `factor`·s."""
         a = np.log(factor)

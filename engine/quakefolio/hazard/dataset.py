@@ -78,7 +78,8 @@ def raster_grid(crs: str, transform: tuple[float, ...], values: Values, **attrs:
 def site_numbers(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A number for each distinct place, to 0.1 m and in order of appearance, and each number's first position."""
     keys = (np.round(lon * 1e6).astype(np.int64) % 360_000_000 << 32) + np.round(lat * 1e6).astype(np.int64)
-    if np.diff(np.sort(keys)).all():  # no place is repeated, which takes a twentieth of the time to tell
+    ordered = np.sort(keys, kind="stable")  # the quickest kind on a grid, whose keys come in runs
+    if np.diff(ordered).all():  # no place is repeated, which takes a twentieth of the time to tell
         return np.arange(len(keys)), np.arange(len(keys))
     _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[codes], np.sort(first)

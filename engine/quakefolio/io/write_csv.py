@@ -23,6 +23,8 @@ from quakefolio.io.tables.convert import is_text
 from quakefolio.io.tables.numbers import text_bytes
 from quakefolio.io.tables.spreadsheet.header import GUARDED
 from quakefolio.io.write_xlsx import open_book
+from quakefolio.kernels.compile import frozen
+from quakefolio.kernels.text import append_cells, find_numbers
 
 _SLICE_ROWS = 16_384
 
@@ -67,11 +69,9 @@ class _Cells:
 def _float_cells(column: pa.Array) -> _Cells:
     """The fewest digits that read back as the same number. orjson finds them four times as fast as pyarrow does."""
     numbers = column.to_numpy(zero_copy_only=False)
-    data = np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)  # as in [1.0,0.25,null]
-    stops = np.append(np.flatnonzero(data == ord(",")), len(data) - 1)
-    starts = np.append(0, stops[:-1]) + 1
-    lengths = stops - starts
-    lengths -= 2 * ((data[stops - 2] == ord(".")) & (data[stops - 1] == ord("0")))
+    data = np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+    starts, lengths = np.empty((2, len(numbers)), np.int64)
+    find_numbers(data, starts, lengths)
     if not np.isfinite(numbers).all():
         starts[np.isinf(numbers)] = len(data) + (numbers[np.isinf(numbers)] > 0)
         lengths[np.isnan(numbers)], lengths[numbers == np.inf], lengths[numbers == -np.inf] = 0, len("inf"), len("-inf")
@@ -98,9 +98,6 @@ def _cells(column: pa.Array) -> _Cells:
 
 
 def _lines(table: pa.Table) -> bytes:
-    from quakefolio.kernels.compile import frozen
-    from quakefolio.kernels.text import append_cells
-
     columns = [_cells(_plain(column).combine_chunks()) for column in table.columns]
     line_lengths = np.full(table.num_rows, len(columns))  # the commas and the line's end
     for cells in columns:
@@ -152,13 +149,17 @@ def write_csv(batches: Iterable[pa.Table], path: Path) -> None:
 
 
 def join_csv(parts: Sequence[Path], is_ascii: bool, path: Path) -> None:
-    """One file, as `write_csv` would give it, from `parts` of which only the first has a header."""
+    """One file, as `write_csv` would give it, from `parts` of which only the first has a header.
+
+    Each part is deleted once it is copied, so that the lines never take twice their room.
+    """
     with path.open("wb") as file:
         if not is_ascii:
             file.write(codecs.BOM_UTF8)
         for part in parts:
             with part.open("rb") as lines:
-                shutil.copyfileobj(lines, file, 2**22)
+                shutil.copyfileobj(lines, file, 2**18)
+            part.unlink()
 
 
 def write_xlsx(sheets: Mapping[str, Iterable[pa.Table]], path: Path) -> None:

@@ -88,7 +88,7 @@ def _leaf(tree: np.ndarray, lon: float, lat: float) -> int:
     return node
 
 
-@kernel_when_large(lambda lon, lat: 2 * len(lon))
+@kernel_when_large(lambda lon, lat: 10 * len(lon))
 def unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """(site, 3) points on the unit sphere, from finite degrees."""
     xyz = np.empty((len(lon), 3))

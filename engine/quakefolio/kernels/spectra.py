@@ -193,7 +193,7 @@ def code_spectrum(
             out[entry, at] = a * ss * st[entry] * f * (over / under if n == 1 else math.pow(over / under, 1 / n))
 
 
-@kernel_when_large(lambda points, count, log_rates, out: 2 * out.size)
+@kernel_when_large(lambda points, count, log_rates, out: points.size + 2 * out.size)
 def at_equal_rates(points: np.ndarray, count: np.ndarray, log_rates: np.ndarray, out: np.ndarray) -> None:
     """Set `out` (site, level) to the x at which each curve has the falling log rates `log_rates`, which NaN may pad.
 

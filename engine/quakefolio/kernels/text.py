@@ -4,7 +4,7 @@ import numpy as np
 
 from quakefolio.kernels.compile import kernel_when_large
 
-_QUOTE = ord('"')
+_QUOTE, _COMMA, _POINT, _ZERO = b'",.0'
 _ONE = np.uint64(1)  # unsigned indices skip numba's test for negative ones
 
 
@@ -18,6 +18,21 @@ def hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
             h = (h ^ np.uint64(data[at])) * np.uint64(1099511628211)
         hashes[i] = h
     return hashes
+
+
+@kernel_when_large(lambda data, *_: len(data))
+def find_numbers(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
+    """Set where each number of a JSON list such as [1.0,0.25,null] starts, and its length without a final ".0"."""
+    found = 0
+    for at in range(len(data) - 1):  # without a branch, since a number's length cannot be foreseen
+        starts[np.uint64(found)] = at
+        found += data[np.uint64(at)] == _COMMA
+    stop = len(data) - 1
+    for i in range(found, -1, -1):
+        start = starts[i - 1] + 1 if i else 1
+        is_whole = data[stop - 2] == _POINT and data[stop - 1] == _ZERO
+        starts[i], lengths[i] = start, stop - start - 2 * is_whole
+        stop = start - 1
 
 
 @kernel_when_large(lambda data, starts, lengths, *_: len(starts) + int(lengths.sum()))

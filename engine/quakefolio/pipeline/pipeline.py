@@ -133,7 +133,9 @@ def _write(
         write_csv([table], stage.new / sums.file_name(name))
     if partitions.areas is not None:
         partitions.areas.frame.to_parquet(stage.new / BOUNDARIES)
-    for form in dict.fromkeys(job.format):
+    for form in sorted(
+        dict.fromkeys(job.format), key=lambda form: form == "csv"
+    ):  # which uses up the partitions' lines
         progress.get()(f"Writing {form}", 0, 1)
         if form == "csv":
             for stem in stems:

@@ -1,5 +1,6 @@
-"""Running one function over many partitions with dask: on threads, or on a cluster."""
+"""Running one function over many partitions: on threads, or on a dask cluster."""
 
+import concurrent.futures
 import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -36,7 +37,7 @@ class Workers:
         report = progress.get()
         done = 0
 
-        def advance(*_: object) -> None:
+        def advance() -> None:
             nonlocal done
             done += 1
             report(step, done, len(items))
@@ -49,18 +50,19 @@ class Workers:
         return [result for result, _ in outcomes]
 
     def _on_threads(self, task: Callable, shared: object, items: Sequence, advance: Callable) -> list:
-        if len(items) == 1:  # a small job is done before dask would have been imported
+        if len(items) == 1:
             outcome = task(shared, items[0])
             advance()
             return [outcome]
-        import dask.threaded
-
-        graph = {f"task-{index:09d}": (partial(task, shared, item),) for index, item in enumerate(items)}
-        threads = self.threads or _cores()
-        # Our own pool, so that after a failure no task is still writing when the caller cleans up.
-        with ThreadPoolExecutor(threads) as pool:
-            callbacks = [(None, None, None, advance, None)]
-            return list(dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks))
+        pool = ThreadPoolExecutor(self.threads or _cores())
+        try:
+            futures = [pool.submit(task, shared, item) for item in items]
+            for future in concurrent.futures.as_completed(futures):
+                future.result()
+                advance()
+            return [future.result() for future in futures]
+        finally:  # after a failure, no task may still be writing when the caller cleans up
+            pool.shutdown(cancel_futures=True)
 
     def _on_cluster(self, task: Callable, shared: object, items: Sequence, advance: Callable) -> list:
         from distributed import KilledWorker, as_completed

@@ -68,6 +68,7 @@ DOUBTS = (Flag.extrapolated, Flag.derived_avgsa, Flag.zero_hazard, Flag.large_ge
 MOSTLY = 0.5
 """A rate is flagged if more than this share of it is extrapolated."""
 
+_BITS = {name: flag.value for name, flag in Flag.__members__.items()}
 _STATUSES = pa.array([status.name for status in Status])
 
 
@@ -83,9 +84,7 @@ def flag_extrapolated(share: np.ndarray) -> np.ndarray:
 def count_flags(bits: np.ndarray) -> dict[str, int]:
     """How many rows have each flag, by its name."""
     present = int(np.bitwise_or.reduce(bits, axis=None))
-    return {
-        str(flag.name): int(np.count_nonzero(bits & FlagBits(flag))) if flag.value & present else 0 for flag in Flag
-    }
+    return {name: int(np.count_nonzero(bits & FlagBits(bit))) if bit & present else 0 for name, bit in _BITS.items()}
 
 
 def status_texts(codes: np.ndarray) -> pa.Array:

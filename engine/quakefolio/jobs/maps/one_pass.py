@@ -13,7 +13,7 @@ from quakefolio.pipeline.grid.layers import LayerValues
 from quakefolio.pipeline.grid.tile import RatedSites
 from quakefolio.risk.asset_models import AssetModels
 from quakefolio.risk.branches import Branch
-from quakefolio.risk.flags import Flag, FlagBits
+from quakefolio.risk.flags import Flag, FlagBits, flag_where
 from quakefolio.risk.integrals import onset
 from quakefolio.risk.rates import CROSSING_RATIO, UNDAMAGED
 from quakefolio.risk.sites import Measure
@@ -74,8 +74,9 @@ def rate_in_one_pass(model: Model, sites: RatedSites, out: LayerValues) -> Layer
 
     result("extrapolated", dtype=np.float32)  # coefficients have no levels to be outside of
     flags = result("flags", dtype=FlagBits)
-    below_peak = hazard.peak > np.min(onset(Lognormal(curves[0].im, medians, betas)))
-    for flag, where in ((Flag.crossing, crosses), (Flag.below_peak, below_peak)):
-        if where.any():
-            flags |= where * FlagBits(flag)
+    if crosses.any():
+        flags |= flag_where(crosses, Flag.crossing)
+    lowest_onset = np.min(onset(Lognormal(curves[0].im, medians, betas)))
+    if hazard.highest_peak > lowest_onset:
+        flags |= flag_where(hazard.peak > lowest_onset, Flag.below_peak)
     return values

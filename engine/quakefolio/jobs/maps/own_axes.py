@@ -51,7 +51,9 @@ def _dims_of_sites(hazard: Labelled, results: xr.Dataset) -> tuple[Hashable, ...
 
 
 def _flattens_to(label: xr.Variable, sizes: dict[Hashable, int], values: xr.DataArray) -> bool:
-    return not label.chunks and np.array_equal(label.set_dims(sizes).to_numpy().ravel(), values.to_numpy())
+    if label.chunks or label.dtype.kind not in "fiu":
+        return False
+    return np.array_equal(label.set_dims(sizes).to_numpy().ravel(), values.to_numpy())
 
 
 def _unflattened(results: xr.Dataset, sizes: dict[Hashable, int]) -> xr.Dataset:
