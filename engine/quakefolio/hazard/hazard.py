@@ -69,7 +69,7 @@ class Hazard:
         self._code = next((at for at, grid in enumerate(grids) if form_of(grid) == "code"), None)
         self._site_sets = [next(at for at, other in enumerate(grids) if same_sites(grid, other)) for grid in grids]
         """For each grid, the first that has its sites."""
-        self._memo = Memo()
+        self.memo = Memo()
 
     @property
     def measures(self) -> list[str]:
@@ -83,7 +83,7 @@ class Hazard:
     def lookup(self, im: str, own_periods: bool = False) -> Lookup:
         """The sites of `im`: one object for all the measures that share them."""
         at = self._site_sets[self.route(im, own_periods).grids[0]]
-        return self._memo.get(at, lambda: lookup_of(self.grids[at]))
+        return self.memo.get(at, lambda: lookup_of(self.grids[at]))
 
     def blocks(self, im: str) -> Iterator[np.ndarray]:
         """Every site that has `im`, in groups whose `curves` are read together and fit in memory."""
@@ -161,7 +161,7 @@ class Hazard:
                 route = self._own_periods() if own_periods else self._named(canonical(im))
             return Route(route.grids, route.span, noted)
 
-        route = self._memo.get((im, own_periods), plan)
+        route = self.memo.get((im, own_periods), plan)
         route.noted.replay()
         return route
 

@@ -12,6 +12,7 @@ from quakefolio.io.tables.table import Table
 from quakefolio.risk.annual import insurance, inventory
 from quakefolio.risk.annual.assess import Assessment, assess
 from quakefolio.risk.annual.asset_columns import fill_columns
+from quakefolio.risk.annual.kept_integrals import KeepingSites
 from quakefolio.risk.annual.plan import RunPlan
 from quakefolio.risk.branches import library_weights, on_branch, quantile_columns
 from quakefolio.risk.classes import NO_CLASS
@@ -19,7 +20,6 @@ from quakefolio.risk.columns import MAFE, ResultColumn
 from quakefolio.risk.flags import Status
 from quakefolio.risk.initial_damage import Damage
 from quakefolio.risk.result_columns import PartitionResult, ResultColumns, rate_per_mille
-from quakefolio.risk.sites import Sites
 from quakefolio.risk.values import Values
 
 
@@ -27,7 +27,7 @@ def assessments(plan: RunPlan, sheet: ResultColumns) -> Iterator[Assessment]:
     """Locate and rate each group of like assets in turn. Those that cannot be rated get their status on `sheet`."""
     ground = plan.ground.under(sheet.assets)
     damage = Damage(sheet.assets, plan.state_names)
-    sites = [Sites(hazard, sheet.lon, sheet.lat, ground, plan.max_km, plan.lookup) for hazard in plan.hazards]
+    sites = [KeepingSites(hazard, sheet.lon, sheet.lat, ground, plan.max_km, plan.lookup) for hazard in plan.hazards]
     for key, models, rows in sheet.groups(plan.kinds):
         if not models.measures:  # it is scored through its components alone
             continue
