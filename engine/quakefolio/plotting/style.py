@@ -1,12 +1,9 @@
 """The look that every figure, raster and page shares."""
 
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from quakefolio.base.formatting import tick
 from quakefolio.io.safe_write import MARK, whole_file
@@ -76,18 +73,3 @@ def save_figure(figure: "Figure", path: Path) -> None:
         figure.savefig(
             scratch, format="png", dpi=DPI, bbox_inches="tight", pad_inches=0.15, metadata={"Software": MARK}
         )
-
-
-def save_pixels(pixels: np.ndarray, path: Path) -> None:
-    """Write the (row, column, RGBA) pixels of a drawn figure as a PNG, with most of their white margin cut off."""
-    from PIL import Image, PngImagePlugin
-
-    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
-    rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
-    margin = int(0.15 * DPI)
-    kept = pixels[max(rows[0] - margin, 0) : rows[-1] + margin, max(columns[0] - margin, 0) : columns[-1] + margin]
-    mark = PngImagePlugin.PngInfo()
-    mark.add_text("Software", MARK)
-    opaque = Image.fromarray(kept).convert("RGB")
-    with whole_file(path) as scratch:  # a map is runs of equal pixels, which zlib has a quick way for
-        opaque.save(scratch, "png", dpi=(DPI, DPI), pnginfo=mark, compress_level=1, compress_type=zlib.Z_RLE)

@@ -1,7 +1,7 @@
 """The GeoTIFFs and pictures of a cube's first layers."""
 
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,13 +17,10 @@ from quakefolio.pipeline.grid.select import MapInputs
 from quakefolio.pipeline.grid.store import CubeStore
 from quakefolio.pipeline.grid.tally import Tally
 from quakefolio.pipeline.workers import Workers, progress
-from quakefolio.plotting.style import save_pixels
+from quakefolio.plotting.png import save_pixels
 
 if TYPE_CHECKING:
     import geopandas as gpd
-
-_SAVERS = 2
-"""A picture takes about twice as long to compress as to draw."""
 
 
 class MapFiles:
@@ -108,23 +105,23 @@ class MapFiles:
         return f"{self._stems[index]}_{picture.suffix}.png"
 
     def _draw(self, chosen: Sequence[int], written: Sequence[dict[str, Any]]) -> set[str]:
-        """Draw one picture at a time, as matplotlib needs, while others are compressed. Returns the files' names."""
+        """Draw one picture at a time, as matplotlib needs, while the last is compressed. Returns the files' names."""
         pictures = [(index, picture) for index in chosen for picture in self._layers[index].pictures]
         pictures.sort(key=lambda item: (len(item[1].panels), item[1].suffix))  # like pictures share most of the work
-        saved: dict[str, Future] = {}
-        with closing(Painter(self._job.title, self._boundaries)) as painter, ThreadPoolExecutor(_SAVERS) as savers:
+        drawn = set()
+        with closing(Painter(self._job.title, self._boundaries)) as painter, ThreadPoolExecutor(1) as saver:
+            saved = saver.submit(lambda: None)
             for done, (index, picture) in enumerate(pictures):
                 progress.get()("Drawing", done, len(pictures))
                 raster = self._folder / written[index]["rasters"][picture.variable.name]
                 pixels = painter.draw(picture, self._caption(self._layers[index]), raster)
                 if pixels is not None:
-                    if len(saved) >= _SAVERS:  # so that few pictures wait in memory
-                        list(saved.values())[-_SAVERS].result()
                     name = self._picture_name(index, picture)
-                    saved[name] = savers.submit(save_pixels, pixels, self._folder / name)
-            for saving in saved.values():
-                saving.result()
-        return set(saved)
+                    saved.result()
+                    saved = saver.submit(save_pixels, pixels, self._folder / name)
+                    drawn.add(name)
+            saved.result()
+        return drawn
 
     def _caption(self, layer: Layer) -> str:
         files = listing(list(dict.fromkeys(Path(source.name).name for source in self._job.hazard)), 2)

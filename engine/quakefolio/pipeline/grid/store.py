@@ -55,7 +55,7 @@ class CubeStore:
             )
         if size + beside > _LARGE:  # logged, since a warning is shown only when the job ends
             sizes = f"{'up to' if self._is_zarr else 'about'} {_gigabytes(size)} for the cube"
-            if beside:
+            if beside > _LARGE / 100:
                 sizes += f", and roughly {_gigabytes(beside)} for GeoTIFFs"
             text = f"Writing {what}: {sizes}. The disk has {_gigabytes(free)} free. {fewer} to write less."
             logging.getLogger("quakefolio").warning("%s", text)
