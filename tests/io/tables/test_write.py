@@ -1,16 +1,20 @@
 import csv
 import datetime
 import decimal
+import io
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from quakefolio.base.options import Source
 from quakefolio.io.tables.spreadsheet import workbook
-from quakefolio.io.write_csv import write_csv, write_xlsx
+from quakefolio.io.write_csv import csv_lines, write_csv, write_xlsx
+from quakefolio.kernels import compile
 from support.table_samples import read
 
 RISKY = [
@@ -48,6 +52,36 @@ def test_no_csv_text_is_a_formula_and_negative_numbers_stay_numbers(tmp_path):
     assert list(rows[0]) == ["id", "'=name", "rate", "count"]
     assert not any(row["'=name"].startswith(tuple("=+-@\t\r")) for row in rows)
     assert (rows[0]["count"], float(rows[1]["rate"]), rows[4]["rate"]) == ("-3", -1 / 3, "")
+
+
+@pytest.mark.parametrize("python_steps", [-1, np.inf])
+@given(
+    rows=st.lists(
+        st.tuples(
+            st.none() | st.floats() | st.integers(-(10**17), 10**17).map(float),
+            st.none() | st.floats(width=32),
+            st.none() | st.text('aè0 ,"\n', max_size=6),
+            st.none() | st.integers(-(2**63), 2**63 - 1),
+        ),
+        min_size=2,
+    )
+)
+def test_python_s_own_reader_finds_every_cell_to_the_last_bit(python_steps, rows):
+    types = pa.float64(), pa.float32(), pa.string(), pa.int64()
+    table = pa.table(list(map(pa.array, zip(*rows, strict=True), types)), list("abcd"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compile, "PYTHON_STEPS", python_steps)
+        text = b"".join(csv_lines(table[1:])).decode()
+    for row, cells in zip(rows[1:], csv.reader(io.StringIO(text, newline="")), strict=True):
+        for number, cell, kind in zip(row[:2], cells[:2], (np.float64, np.float32), strict=True):
+            is_blank = number is None or np.isnan(number)
+            assert cell == "" if is_blank else kind(cell).tobytes() == kind(number).tobytes()
+        assert cells[2:] == ["" if value is None else str(value) for value in row[2:]]
+
+
+def test_whole_numbers_have_no_point_and_an_empty_text_is_no_blank():
+    table = pa.table({"a": [12.0, 10.05, -np.inf, 100.0, np.inf], "b": ["", None, "x", 'y"', ""]})
+    assert b"".join(csv_lines(table)) == b'12,""\n10.05,\n-inf,"x"\n100,"y"""\ninf,""\n'
 
 
 def test_a_lone_sign_needs_no_guard(tmp_path):

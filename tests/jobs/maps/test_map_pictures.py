@@ -1,15 +1,19 @@
 """Pictures are checked by their pixels."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from matplotlib import colormaps
 from matplotlib.image import imread
+from PIL import Image
 from pytest import approx
 from rasterio.transform import from_origin
 
 from quakefolio.base.formatting import tick
+from quakefolio.io.safe_write import is_marked
 from quakefolio.plotting.map_frame import RAMP
+from quakefolio.plotting.png import save_pixels
 from quakefolio.plotting.rasters import read_picture
 from quakefolio.plotting.style import new_figure
 from support.map_samples import PARTITION, fragility, grid, lattice
@@ -72,3 +76,24 @@ def test_every_axis_shows_numbers_in_one_format():
         axes = figure.add_subplot(xlim=(0, 4e6), ylim=(1e-5, 1e-2), yscale="log")
     assert "1\xa0M" in [label.get_text() for label in axes.get_xticklabels()]
     assert {"1×10⁻⁴", "0.01"} <= {label.get_text() for label in axes.get_yticklabels()}
+
+
+def test_a_picture_is_the_same_after_its_twin_or_another_layer_as_it_is_alone(mapped):
+    models = pd.concat([fragility("a"), fragility("twin"), fragility("weaker", median=[0.1, 0.8])])
+    together = mapped(hazard=lattice(), models=models, max_maps=3).folder
+    for name in ("twin", "weaker"):
+        alone = mapped(hazard=lattice(), models=models, typology=name, max_maps=1)
+        for picture in alone.summary["layers"][0]["pictures"]:
+            assert (together / picture).read_bytes() == (alone.folder / picture).read_bytes()
+    assert (together / "a_mafe.png").read_bytes() != (together / "twin_mafe.png").read_bytes()
+
+
+def test_pillow_reads_back_every_pixel_that_is_saved(tmp_path):
+    pixels = np.random.default_rng(0).integers(0, 255, (37, 53, 4), np.uint8)
+    save_pixels(pixels, tmp_path / "a.png")
+    with Image.open(tmp_path / "a.png") as image:
+        image.verify()  # the checksums
+    with Image.open(tmp_path / "a.png") as image:
+        assert np.array_equal(image, pixels)
+        assert image.info["dpi"] == approx((160, 160), abs=0.02)
+    assert is_marked(tmp_path / "a.png")

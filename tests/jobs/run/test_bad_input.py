@@ -42,7 +42,9 @@ def test_duplicates_are_found_across_partitions(cli, flags, tmp_path):
 @pytest.mark.parametrize(
     ("ids", "rows"), [([1, 2, 2, 3], "2, 3"), ([1, 5, 3, 5], "2, 4"), ([1, 1, 2, 3], "1, 2"), ([3, 4, 1, 2], None)]
 )
-def test_ids_that_rise_within_each_partition_are_still_compared(score, ids, rows):
+@pytest.mark.parametrize("spelt", [int, "è{}".format])
+def test_ids_that_rise_within_each_partition_are_still_compared(score, ids, rows, spelt):
+    ids = list(map(spelt, ids))
     if rows is None:
         assert score(assets(4, id=ids), partition_rows=2).assets.id.tolist() == ids
         return
@@ -61,3 +63,7 @@ def test_check_passes_a_good_job_and_counts_what_it_would_leave(cli, flags):
     outcome = cli("check", *flags(assets(2, lon=[napoli.LON, 9])))
     assert outcome.status == 0
     assert "1 of 2 assets have no hazard" in outcome.err
+
+
+def test_a_limit_with_very_many_digits_is_recorded_as_it_was_given(score):
+    assert score(assets(), threads=10**30).summary["options"]["threads"] == 10**30

@@ -1,5 +1,6 @@
 """Pictures of a map's rasters: classes with their bounds, or numbers on a colour scale, a panel per state."""
 
+import hashlib
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -169,7 +170,8 @@ class _Sheet:
         caption: str,
     ) -> np.ndarray:
         """The picture's (row, column, RGBA) pixels."""
-        subject = replace(picture, title=""), list(headings), edges, caption, [band.tobytes() for band in bands]
+        digests = [hashlib.sha256(band.tobytes()).digest() for band in bands]
+        subject = replace(picture, title=""), list(headings), edges, caption, digests
         if subject == self._subject:  # twin layers differ only in their titles
             self._canvas.restore_region(self._untitled)
         else:
