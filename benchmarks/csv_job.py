@@ -33,7 +33,7 @@ def main(job: Path, folder: Path) -> bool:
     measure(run)
     apart(save_as_arrow, folder / "results/assets.parquet", folder / "results.arrow")
     plain = [sys.executable, "-c", PYARROW, job / "exposure.csv", folder / "results.arrow", folder / "copy"]
-    ours, theirs = compare({"quakefolio": run, "pyarrow reading and writing the same": plain})
+    ours, theirs = compare({"quakefolio": run, "pyarrow reading and writing the same": plain}, 7)
     return verdict("time over pyarrow's", ours.seconds / theirs.seconds, at_most=1.5)
 
 

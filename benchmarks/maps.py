@@ -26,7 +26,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from processes import apart, measure, verdict
+from processes import Cost, apart, best, measure, verdict
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "quakefolio", "map"]
@@ -83,7 +83,7 @@ def flat_pairs(hazard: Any, size: int) -> list[Any]:
 
 def best_times(tasks: Mapping[str, Callable[[], object]], tidy: Callable[[], object] = lambda: None) -> list[float]:
     """Each task's best of six. They run in a row, since a virtual machine is slow to give memory that has lain free."""
-    best = []
+    times = []
     for name, task in tasks.items():
         seconds = []
         for _ in range(6):
@@ -92,21 +92,31 @@ def best_times(tasks: Mapping[str, Callable[[], object]], tidy: Callable[[], obj
             seconds.append(time.perf_counter() - start)
             del result
             tidy()
-        best.append(min(seconds))
-        print(f"{name:44}{best[-1]:8.3f} s {best[-1] / RATES * 1e9:6.2f} ns a rate")
-    return best
+        times.append(min(seconds))
+        print(f"{name:44}{times[-1]:8.3f} s {times[-1] / RATES * 1e9:6.2f} ns a rate")
+    return times
 
 
 def rates(folder: Path) -> bool:
+    import numpy as np
+
     import quakefolio
+
+    def touch_memory() -> Any:
+        results = np.zeros(RATES + RATES // STATES)
+        results[::512] = 1  # once in each page
+        return results
 
     hazard, one_beta, own_betas = coefficient_grid(), typology_library(0), typology_library(0.01)
     pairs = flat_pairs(hazard, RATES // 4)
-    flat, shared, distinct = best_times(
+    few_sites = hazard.isel(site=slice(100))
+    flat, shared, distinct, *_ = best_times(
         {
             f"mafe on {RATES:,} flat pairs": lambda: [quakefolio.mafe(*pairs) for _ in range(4)],
             "damage_rates, a dispersion per typology": lambda: quakefolio.damage_rates(hazard, one_beta),
             "damage_rates, a dispersion per state": lambda: quakefolio.damage_rates(hazard, own_betas),
+            "  of which getting fresh memory": touch_memory,
+            "  and reading the library, as on 100 sites": lambda: quakefolio.damage_rates(few_sites, own_betas),
         }
     )
     met = verdict("over mafe, a dispersion per typology", shared / flat, at_most=0.8)
@@ -167,16 +177,16 @@ def components(folder: Path) -> bool:
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder / BASELINE, filter="data")
     job = [*COMMAND, "--hazard", folder / "grid.csv", "--models", "builtin:fema-p58", "--models", folder / "demand.csv"]
-    costs = []
-    for name, source in ((BASELINE, folder / BASELINE), ("today", ROOT)):
-        engine, output = str(source / "engine"), folder / "out"
-        measure([*job, "--component", "B.10.31.001", "--max-maps", 1, "-o", output], PYTHONPATH=engine)  # compiles
-        costs.append(measure([*job, "-o", output], PYTHONPATH=engine))
-        layers = json.loads((output / "summary.json").read_text(encoding="utf-8"))["layers"]
-        pairs, pictures = sum(layer["sites"] for layer in layers), sum(len(layer["pictures"]) for layer in layers)
-        print(f"{name}: {pairs:,} pairs, {pictures} pictures".ljust(44) + str(costs[-1]))
-        shutil.rmtree(output)
-    before, now = costs
+    output = folder / "out"
+    costs: dict[str, list[Cost]] = {BASELINE: [], "today": []}
+    for _ in range(3):  # the first round also compiles
+        for name, source in ((BASELINE, folder / BASELINE), ("today", ROOT)):
+            costs[name].append(measure([*job, "-o", output], PYTHONPATH=str(source / "engine")))
+            layers = json.loads((output / "summary.json").read_text(encoding="utf-8"))["layers"]
+            pairs, pictures = sum(layer["sites"] for layer in layers), sum(len(layer["pictures"]) for layer in layers)
+            print(f"{name}: {pairs:,} pairs, {pictures} pictures".ljust(44) + str(costs[name][-1]))
+            shutil.rmtree(output)
+    before, now = (best(rounds[1:]) for rounds in costs.values())
     met = verdict("times faster", before.seconds / now.seconds, at_least=3)
     return met & verdict("memory over that commit's", now.gigabytes / before.gigabytes, at_most=1)
 

@@ -35,10 +35,15 @@ def measure(command: Sequence[object], folder: Path | None = None, **variables: 
     return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9)
 
 
+def best(costs: Sequence[Cost]) -> Cost:
+    """The best time and the worst memory of several runs."""
+    return Cost(min(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
+
+
 def compare(commands: Mapping[str, Sequence[object]], repeats: int = 3) -> list[Cost]:
-    """Each command's best time and worst memory, over rounds taken in turn after one to warm up."""
+    """Each command's `best` cost, over rounds taken in turn after one to warm up."""
     rounds = [[measure(command) for command in commands.values()] for _ in range(1 + repeats)][1:]
-    costs = [Cost(min(c.seconds for c in own), max(c.gigabytes for c in own)) for own in zip(*rounds, strict=True)]
+    costs = [best(own) for own in zip(*rounds, strict=True)]
     for name, cost in zip(commands, costs, strict=True):
         print(f"{name:44}{cost}")
     return costs
