@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -31,8 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from quakefolio.cli.terminal import reporting, spell_out_the_unprintable
 
     is_own_process = arguments is None
-    if is_own_process:  # collecting among the libraries' objects would be a fifth of a small job
-        gc.disable()
+    if is_own_process:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
+        gc.disable()  # collecting among the libraries' objects would be a fifth of a small job
         atexit.register(gc.freeze)
         spell_out_the_unprintable()
     words = list(sys.argv[1:] if arguments is None else arguments)

@@ -52,31 +52,34 @@ def _spelt(cell: Any) -> str | None:
 
 @dataclass(frozen=True)
 class _Cells:
-    """A column as it stands in the file: cell i is `lengths[i]` bytes of `data`, from `starts[i]`."""
+    """A column as it stands in the file. Cell i is taken from `data` at `starts[i]`."""
 
     data: np.ndarray
     starts: np.ndarray
-    lengths: np.ndarray
-    is_quoted: np.ndarray
+    widths: np.ndarray
+    """Its bytes in the file, with any quotes. A blank has none."""
+    quoted: bool = False
 
     @classmethod
     def of(cls, texts: pa.Array, *, quoted: bool = False) -> "_Cells":
         offsets, data = text_bytes(texts)
-        is_given = texts.is_valid().to_numpy(zero_copy_only=False)
-        return cls(data, offsets[:-1], np.diff(offsets) * is_given, is_given & quoted)
+        widths = np.diff(offsets) + np.int64(2 * quoted)
+        if texts.null_count:
+            widths *= texts.is_valid().to_numpy(zero_copy_only=False)
+        return cls(data, offsets[:-1], widths, quoted)
 
 
 def _float_cells(column: pa.Array) -> _Cells:
     """The fewest digits that read back as the same number. orjson finds them four times as fast as pyarrow does."""
     numbers = column.to_numpy(zero_copy_only=False)
     data = np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
-    starts, lengths = np.empty((2, len(numbers)), np.int64)
-    find_numbers(data, starts, lengths)
+    starts, widths = np.empty((2, len(numbers)), np.int64)
+    find_numbers(data, starts, widths)
     if not np.isfinite(numbers).all():
         starts[np.isinf(numbers)] = len(data) + (numbers[np.isinf(numbers)] > 0)
-        lengths[np.isnan(numbers)], lengths[numbers == np.inf], lengths[numbers == -np.inf] = 0, len("inf"), len("-inf")
+        widths[np.isnan(numbers)], widths[numbers == np.inf], widths[numbers == -np.inf] = 0, len("inf"), len("-inf")
         data = np.append(data, np.frombuffer(b"-inf", np.uint8))
-    return _Cells(data, starts, lengths, np.zeros(len(numbers), bool))
+    return _Cells(data, starts, widths)
 
 
 def _text_cells(column: pa.Array) -> _Cells:
@@ -91,30 +94,33 @@ def _text_cells(column: pa.Array) -> _Cells:
     return _Cells.of(column, quoted=True)
 
 
-def _cells(column: pa.Array) -> _Cells:
-    if pa.types.is_floating(column.type):
-        return _float_cells(column)
-    return _text_cells(column) if column.type == pa.string() else _Cells.of(column.cast(pa.string()))
+def _cells(column: pa.ChunkedArray) -> _Cells:
+    if column.type != pa.float64():  # which is most of a table, and is plain enough with its NaNs
+        column = _plain(column)
+    cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if pa.types.is_floating(cells.type):
+        return _float_cells(cells)
+    return _text_cells(cells) if cells.type == pa.string() else _Cells.of(cells.cast(pa.string()))
 
 
-def _lines(table: pa.Table) -> bytes:
-    columns = [_cells(_plain(column).combine_chunks()) for column in table.columns]
+def _lines(table: pa.Table) -> bytearray:
+    columns = [_cells(column) for column in table.columns]
     line_lengths = np.full(table.num_rows, len(columns))  # the commas and the line's end
     for cells in columns:
-        line_lengths += cells.lengths + 2 * cells.is_quoted
+        line_lengths += cells.widths
     ends = np.cumsum(line_lengths) - line_lengths
-    lines = np.empty(line_lengths.sum(), np.uint8)
+    lines = bytearray(line_lengths.sum())
     for cells, separator in zip(columns, b"," * (len(columns) - 1) + b"\n", strict=True):
-        spans = frozen(cells.starts, np.int64), frozen(cells.lengths, np.int64)
-        append_cells(frozen(cells.data, np.uint8), *spans, cells.is_quoted, separator, ends, lines)
-    return lines.tobytes()
+        arrays = frozen(cells.data, np.uint8), frozen(cells.starts, np.int64), frozen(cells.widths, np.int64)
+        append_cells(*arrays, cells.quoted, separator, ends, np.frombuffer(lines, np.uint8))
+    return lines
 
 
 def _slices(table: pa.Table) -> Iterator[pa.Table]:
     return (table.slice(start, _SLICE_ROWS) for start in range(0, table.num_rows, _SLICE_ROWS))
 
 
-def csv_lines(table: pa.Table) -> Iterator[bytes]:
+def csv_lines(table: pa.Table) -> Iterator[bytes | bytearray]:
     """The table's lines without a header, some thousands at a time."""
     return map(_lines, _slices(table))
 

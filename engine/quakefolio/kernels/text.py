@@ -5,7 +5,6 @@ import numpy as np
 from quakefolio.kernels.compile import kernel_when_large
 
 _QUOTE, _COMMA, _POINT, _ZERO = b'",.0'
-_ONE = np.uint64(1)  # unsigned indices skip numba's test for negative ones
 
 
 @kernel_when_large(lambda offsets, data: int(offsets[-1] - offsets[0]) + len(offsets))
@@ -35,30 +34,26 @@ def find_numbers(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> N
         stop = start - 1
 
 
-@kernel_when_large(lambda data, starts, lengths, *_: len(starts) + int(lengths.sum()))
+@kernel_when_large(lambda data, starts, widths, *_: len(starts) + int(widths.sum()))
 def append_cells(
     data: np.ndarray,
     starts: np.ndarray,
-    lengths: np.ndarray,
-    is_quoted: np.ndarray,
+    widths: np.ndarray,
+    quoted: bool,
     separator: int,
     ends: np.ndarray,
     lines: np.ndarray,
 ) -> None:
     """Write cell i and a separator at lines[ends[i]], and move that end past them.
 
-    The cell is `lengths[i]` bytes of `data` from `starts[i]`, and gets quotes around it if `is_quoted[i]`.
+    The cell is `widths[i]` bytes: those of `data` from `starts[i]`, between quotes if it is `quoted` and not blank.
     """
     for i in range(len(starts)):
-        at, start = np.uint64(ends[i]), np.uint64(starts[i])
-        if is_quoted[i]:
-            lines[at] = _QUOTE
-            at += _ONE
-        for byte in range(np.uint64(lengths[i])):
-            lines[at + np.uint64(byte)] = data[start + np.uint64(byte)]
-        at += np.uint64(lengths[i])
-        if is_quoted[i]:
-            lines[at] = _QUOTE
-            at += _ONE
-        lines[at] = separator
-        ends[i] = at + _ONE
+        first, stop = ends[i], ends[i] + widths[i]
+        lines[stop] = separator
+        ends[i] = stop + 1
+        if quoted and widths[i]:
+            lines[first] = lines[stop - 1] = _QUOTE
+            first, stop = first + 1, stop - 1
+        for byte in range(stop - first):  # unsigned indices skip numba's test for negative ones
+            lines[np.uint64(first + byte)] = data[np.uint64(starts[i] + byte)]
