@@ -4,7 +4,8 @@ import numpy as np
 
 from quakefolio.kernels.compile import kernel_when_large
 
-_QUOTE, _COMMA, _POINT, _ZERO = b'",.0'
+_QUOTE, _COMMA, _POINT, _ZERO, _MINUS = b'",.0-'
+_MOST_DIGITS = 10
 
 
 @kernel_when_large(lambda offsets, data: int(offsets[-1] - offsets[0]) + len(offsets))
@@ -21,7 +22,10 @@ def hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
 
 @kernel_when_large(lambda data, *_: len(data))
 def find_numbers(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
-    """Set where each number of a JSON list such as [1.0,0.25,null] starts, and its length without a final ".0"."""
+    """Set where each number of a JSON list such as [1.0,0.25,null] starts, and its length.
+
+    A final ".0" is left out, unless the number is large. Large sums of money must read back as floats.
+    """
     found = 0
     for at in range(len(data) - 1):  # without a branch, since a number's length cannot be foreseen
         starts[np.uint64(found)] = at
@@ -30,7 +34,8 @@ def find_numbers(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> N
     for i in range(found, -1, -1):
         start = starts[i - 1] + 1 if i else 1
         is_whole = data[stop - 2] == _POINT and data[stop - 1] == _ZERO
-        starts[i], lengths[i] = start, stop - start - 2 * is_whole
+        is_small = stop - 2 - start - (data[start] == _MINUS) <= _MOST_DIGITS
+        starts[i], lengths[i] = start, stop - start - 2 * (is_whole and is_small)
         stop = start - 1
 
 

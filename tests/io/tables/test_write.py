@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.csv
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -82,6 +83,14 @@ def test_python_s_own_reader_finds_every_cell_to_the_last_bit(python_steps, rows
 def test_whole_numbers_have_no_point_and_an_empty_text_is_no_blank():
     table = pa.table({"a": [12.0, 10.05, -np.inf, 100.0, np.inf], "b": ["", None, "x", 'y"', ""]})
     assert b"".join(csv_lines(table)) == b'12,""\n10.05,\n-inf,"x"\n100,"y"""\ninf,""\n'
+
+
+@pytest.mark.parametrize(("number", "kind"), [(1e10 - 1, "i"), (1 - 1e10, "i"), (1e10, "f"), (-1e10, "f"), (1e17, "f")])
+def test_pandas_infers_the_type_that_it_does_from_pyarrow_s_csv(tmp_path, number, kind):
+    table = pa.table({"value": [number]})
+    write_csv([table], tmp_path / "ours")
+    pyarrow.csv.write_csv(table, tmp_path / "theirs")
+    assert [pd.read_csv(tmp_path / name)["value"].dtype.kind for name in ("ours", "theirs")] == [kind, kind]
 
 
 def test_a_lone_sign_needs_no_guard(tmp_path):
