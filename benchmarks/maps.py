@@ -23,6 +23,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -82,19 +83,17 @@ def flat_pairs(hazard: Any, size: int) -> list[Any]:
 
 
 def best_times(tasks: Mapping[str, Callable[[], object]], tidy: Callable[[], object] = lambda: None) -> list[float]:
-    """Each task's best of six. They run in a row, since a virtual machine is slow to give memory that has lain free."""
-    times = []
-    for name, task in tasks.items():
-        seconds = []
-        for _ in range(6):
-            start = time.perf_counter()
-            result = task()
-            seconds.append(time.perf_counter() - start)
-            del result
-            tidy()
-        times.append(min(seconds))
-        print(f"{name:44}{times[-1]:8.3f} s {times[-1] / RATES * 1e9:6.2f} ns a rate")
-    return times
+    """Each task's best over four turns of three in a row: a virtual machine is slow to give memory that lay free."""
+    seconds: dict[str, list[float]] = {name: [] for name in tasks}
+    for _, name, _ in product(range(4), tasks, range(3)):
+        start = time.perf_counter()
+        result = tasks[name]()
+        seconds[name].append(time.perf_counter() - start)
+        del result
+        tidy()
+    for name, times in seconds.items():
+        print(f"{name:44}{min(times):8.3f} s {min(times) / RATES * 1e9:6.2f} ns a rate")
+    return [min(times) for times in seconds.values()]
 
 
 def rates(folder: Path) -> bool:

@@ -26,7 +26,7 @@ from quakefolio.io.write_xlsx import open_book
 from quakefolio.kernels.compile import frozen
 from quakefolio.kernels.text import append_cells, find_numbers
 
-_SLICE_ROWS = 16_384
+_SLICE_ROWS = 8192
 
 
 def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
