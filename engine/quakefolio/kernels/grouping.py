@@ -1,4 +1,4 @@
-"""Sums per group of rows."""
+"""Putting like rows together: their classes, and counts and sums per group."""
 
 import numpy as np
 
@@ -32,3 +32,23 @@ def add_by_group(group: np.ndarray, values: np.ndarray, total: np.ndarray) -> No
     """total[g] += Σ values[group = g], in the values' unit. No group may be negative."""
     for i in range(len(values)):
         total[np.uint64(group[i])] += values[i]
+
+
+@kernel_when_large(lambda values, bounds, *_: len(values) * len(bounds))
+def bounds_exceeded(values: np.ndarray, bounds: tuple[float, ...], if_unknown: int, counts: np.ndarray) -> None:
+    """counts[i] = how many of `bounds`, in the values' unit, lie below values[i]; or `if_unknown` for NaN."""
+    for i in range(len(values)):
+        count = 0
+        for bound in bounds:
+            count += values[i] > bound
+        counts[i] = if_unknown if np.isnan(values[i]) else count
+
+
+@kernel_when_large(lambda codes, counts: len(codes) * len(counts))
+def count_codes(codes: np.ndarray, counts: np.ndarray) -> None:
+    """counts[c] = how many of the bytes `codes` are c. A pass for each vectorises, which `bincount` does not."""
+    for code in range(len(counts)):
+        count = 0
+        for i in range(len(codes)):
+            count += codes[i] == np.uint8(code)
+        counts[code] = count

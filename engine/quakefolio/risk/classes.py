@@ -9,6 +9,8 @@ import pyarrow as pa
 from pydantic import AfterValidator
 
 from quakefolio.base.options import Options
+from quakefolio.kernels.compile import frozen
+from quakefolio.kernels.grouping import bounds_exceeded
 
 CLASSES = ("A+", "A", "B", "C", "D", "E", "F", "G")
 NO_CLASS = -1
@@ -44,11 +46,10 @@ class Scales(Options):
         """The life-safety scale, as an occupant's annual risk of death."""
         return tuple(bound * _DEATHS_IN_COLLAPSE for bound in self.life_safety)
 
-    def classify(self, scale: str, values: np.ndarray) -> np.ndarray:
-        """Indices into CLASSES, and NO_CLASS for NaN."""
-        is_above = np.less.outer(getattr(self, scale), values)
-        codes = np.asarray(is_above.view(np.int8).sum(axis=0, dtype=np.int8))
-        codes[np.isnan(values)] = NO_CLASS
+    def classify(self, scale: str, values: np.ndarray, if_unknown: int = NO_CLASS) -> np.ndarray:
+        """Indices into CLASSES, and `if_unknown` for NaN."""
+        codes = np.empty(np.shape(values), np.int8)
+        bounds_exceeded(frozen(np.ravel(values)), tuple(map(float, getattr(self, scale))), if_unknown, codes.ravel())
         return codes
 
     def of_component(self, risk_types: tuple[str, ...], mafe: np.ndarray) -> np.ndarray:
@@ -65,7 +66,7 @@ class Scales(Options):
         loss = self.classify("loss", loss_ratio)
         if collapse_rate is not None:
             # A building that is already in its worst state has no rate, and is as unsafe as can be.
-            safety = self.classify("life_safety", np.nan_to_num(collapse_rate, nan=np.inf))
+            safety = self.classify("life_safety", collapse_rate, if_unknown=CLASSES.index("G"))
         elif individual_risk is not None:
             safety = self.classify("individual_risk", individual_risk)
         else:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from quakefolio.kernels.compile import frozen
+from quakefolio.kernels.grouping import count_codes
 from quakefolio.pipeline.grid.layers import FLAGS, Layer, LayerValues
 from quakefolio.risk.flags import FlagTally
 
@@ -24,8 +26,9 @@ class Tally:
         for variable in layer.variables:
             array = values[variable.name]
             if variable.counted_as:
-                _, *counts = np.bincount(array.ravel(), minlength=1 + len(variable.codes)).tolist()
-                tally.counts[variable.name] = Counter(dict(zip(variable.codes, counts, strict=True)))
+                counts = np.empty(1 + len(variable.codes), np.int64)
+                count_codes(frozen(array.ravel(), np.uint8), counts)
+                tally.counts[variable.name] = Counter(dict(zip(variable.codes, counts[1:].tolist(), strict=True)))
             elif variable.is_number:
                 tally.ranges[variable.name] = _range(np.atleast_2d(array))
         return tally
