@@ -120,15 +120,15 @@ def _slices(table: pa.Table) -> Iterator[pa.Table]:
     return (table.slice(start, _SLICE_ROWS) for start in range(0, table.num_rows, _SLICE_ROWS))
 
 
-def csv_lines(table: pa.Table) -> Iterator[bytes | bytearray]:
+def csv_lines(table: pa.Table) -> Iterator[bytearray]:
     """The table's lines without a header, some thousands at a time."""
     return map(_lines, _slices(table))
 
 
-def csv_header(names: list[str]) -> bytes:
+def csv_header(names: list[str]) -> bytearray:
     line = io.StringIO()
     csv.writer(line).writerow(re.sub(f"^(?={GUARDED})", "'", name) for name in names)
-    return line.getvalue().removesuffix("\r\n").encode() + b"\n"
+    return bytearray(line.getvalue().removesuffix("\r\n") + "\n", "utf-8")
 
 
 def _prepend(file: IO[bytes], start: bytes, folder: Path) -> None:

@@ -133,9 +133,8 @@ def _write(
         write_csv([table], stage.new / sums.file_name(name))
     if partitions.areas is not None:
         partitions.areas.frame.to_parquet(stage.new / BOUNDARIES)
-    for form in sorted(
-        dict.fromkeys(job.format), key=lambda form: form == "csv"
-    ):  # which uses up the partitions' lines
+    csv_last = sorted(dict.fromkeys(job.format), key=lambda form: form == "csv")  # it uses up the partitions' lines
+    for form in csv_last:
         progress.get()(f"Writing {form}", 0, 1)
         if form == "csv":
             for stem in stems:

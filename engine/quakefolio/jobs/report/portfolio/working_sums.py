@@ -33,6 +33,8 @@ class WorkingSums:
         """(label, class), flattened. The first class is none."""
 
     def add(self, more: Additions) -> None:
+        if more.codes.min(initial=0) < 0 or more.codes.max(initial=-1) >= len(more.labels):  # the kernel does not check
+            raise IndexError("every code must be the position of a label")
         codes = frozen(self._positions(more), np.int64)
         self._totals = _added(self._totals, more.amounts, codes, len(self.labels))
         if more.classes is not None:
